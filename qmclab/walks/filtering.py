@@ -33,7 +33,7 @@ from qmclab.estimation.workers import Workers, run_all
 from qmclab.points.digital.sobol import Sobol
 from qmclab.points.engines import Points
 from qmclab.walks.chain import Chain
-from qmclab.walks.ordering.orders import Order, permutation
+from qmclab.walks.ordering.orders import Order, reordered
 from qmclab.walks.particle_loop import Plan, plan_run
 from qmclab.walks.step_checks import ordered_columns
 
@@ -164,8 +164,8 @@ def _filter(
     def sort(x: FloatArray) -> None:
         if x.shape[1] == 1 and plan.order == "hilbert":  # No other column has to follow.
             x[:, 0].sort()
-        elif plan.order is not None:
-            x[:] = x.take(permutation(x, columns, plan.order, rng), axis=0)
+        else:
+            x[:] = reordered(x, columns, plan.order, rng)
 
     sort(x)
     cloud, weights, parents = np.empty(x.shape), np.empty(len(x)), np.empty(len(x) + 1, np.int64)

@@ -21,7 +21,7 @@ from qmclab.sampling.normal import to_uniforms
 from qmclab.sampling.transforms import finite_normals
 from qmclab.walks.bridge import bridge_steps
 from qmclab.walks.chain import Chain, GaussianStep, start_width
-from qmclab.walks.ordering.orders import sort_by
+from qmclab.walks.ordering.hilbert_curve import curve_sort
 
 Uniforms: TypeAlias = Iterator[FloatArray]
 
@@ -78,11 +78,10 @@ def _array(dealer: Dealer, particles: range, rng: np.random.Generator) -> Unifor
     start = range(start_width(chain))
     if sequence._refresh is not None:
         digital = sequence._refresh == "digital-shift"
-        yield from _shifted_copies(dealer.take(n, 0, start), 1, digital, rng)
-        ranks = sort_by(dealer.take(n, 0, range(1)), 0)
-        net = dealer.take(n, 0, range(1, chain.dim + 1)).take(ranks, axis=0)
+        net = _by_first_coordinate(dealer.take(n, 0, range(chain.dim + 1)))
         copies = _shifted_copies(net, chain.steps, digital, rng)
-        del ranks, net  # In a large run, every array counts.
+        del net  # In a large run, every array counts.
+        yield from _shifted_copies(dealer.take(n, 0, start), 1, digital, rng)
         yield from copies
     elif isinstance(sequence, Random):  # Any points will do, in any order: plain Monte Carlo.
         yield from _stream(dealer, particles, rng)
@@ -167,7 +166,7 @@ def _naive(dealer: Dealer, particles: range, rng: np.random.Generator) -> Unifor
 
 def _by_first_coordinate(points: FloatArray) -> FloatArray:
     """Sort the points by their first coordinate, and drop it: it now stands for the rank."""
-    return points[:, 1:].take(sort_by(points, 0), axis=0)
+    return np.ascontiguousarray(curve_sort(points, np.array([0]), False)[:, 1:])
 
 
 LAYOUTS: dict[str, Callable[[Dealer, range, np.random.Generator], Uniforms]] = {

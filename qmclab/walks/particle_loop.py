@@ -31,7 +31,7 @@ from qmclab.points.digital.sobol import Sobol
 from qmclab.points.engines import Points, check_randomised
 from qmclab.walks.chain import Chain, start_width
 from qmclab.walks.layouts import LAYOUTS, Dealer
-from qmclab.walks.ordering.orders import Order, check_order, permutation
+from qmclab.walks.ordering.orders import Order, check_order, reordered
 from qmclab.walks.ordering.radix_sort import MAX_KEYS
 from qmclab.walks.resonance import describe_resonance
 from qmclab.walks.step_checks import first_states, next_states, ordered_columns
@@ -232,8 +232,7 @@ class Plan:
         yield x
         with self.blaming_resonance(lambda plan: deque(plan.final_states(0), maxlen=0)):
             for k in range(self.chain.steps):
-                if self.order is not None:
-                    x = x.take(permutation(x, columns, self.order, rng), axis=0)
+                x = reordered(x, columns, self.order, rng)
                 x = next_states(dealer.receiver, x, next(uniforms), k)
                 yield x
 

@@ -81,5 +81,5 @@ def test_memory_grows_by_one_array_when_the_steps_double():
         tracemalloc.stop()
         return peak / (16 * n)
 
-    arrays(2)
+    arrays(256)  # Compiles, and loads the tables.
     assert arrays(256) - arrays(4) < 6 + 2

@@ -7,13 +7,14 @@ first turns and mirrors each sub-square, so that the curve never jumps.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qmclab._compile import bare_inlined, bare_kernel
 from qmclab._types import FloatArray, IntArray
-from qmclab.walks.ordering.radix_sort import HALF_WORD, LOW_HALF, radix_sort
+from qmclab.walks.ordering.radix_sort import HALF_WORD, LOW_HALF, deal_rows, radix_sort
 
 Cells = NDArray[np.uint32]
 
@@ -21,6 +22,8 @@ _KEY_BITS = 32
 _SPARE_BITS = 6  # About 64 cells for each particle, so that few particles share one.
 _CROWD = 16  # More particles than this in one cell get a grid of their own.
 _BATCH = 1024  # Particles whose keys are computed together, so that the loops vectorise.
+_SLAB = 2**16  # Particles whose cells are held at once.
+_CACHED = 2**20  # A larger cloud is dealt into piles, and those are sorted one by one.
 _NONE, _NO_CROWDS = np.uint32(0), np.empty((0, 2), np.int64)
 _LANES = 128  # Running extremes for each column: one alone would have to wait for itself.
 
@@ -28,10 +31,39 @@ _LANES = 128  # Running extremes for each column: one alone would have to wait f
 def curve_order(x: FloatArray, columns: IntArray, hilbert: bool) -> IntArray:
     """Return the permutation that puts the rows of ``x`` in order along the curve.
 
+    On a line that is the exact and stable order of the one column.
+    """
+    keys, bits = _keys(x, np.array([0, len(x)]), columns, hilbert)
+    return _order(x, keys, bits, columns, hilbert)
+
+
+def curve_sort(x: FloatArray, columns: IntArray, hilbert: bool) -> FloatArray:
+    """Return the rows of ``x`` in order along the curve.
+
+    Fetching millions of rows from all over memory is slow. So a large cloud is first dealt into
+    piles, each a stretch of the curve that is short enough to be sorted inside the cache.
+    """
+    keys, bits = _keys(x, np.array([0, len(x)]), columns, hilbert)
+    if not bits:
+        return x.copy()
+    if len(x) <= _CACHED:
+        return x.take(_order(x, keys, bits, columns, hilbert), axis=0)
+    x, keys, edges = deal_rows(x, keys, bits)
+    for begin, end in pairwise(edges):
+        # Copying a pile brings it into the cache far sooner than fetching its rows one by one.
+        pile, own = x[begin:end].copy(), keys[begin:end] - keys[begin:end].min()
+        order = _order(pile, own, int(own.max()).bit_length(), columns, hilbert)
+        pile.take(order, axis=0, out=x[begin:end], mode="clip")  # "raise" would copy it again.
+    return x
+
+
+def _order(x: FloatArray, keys: Cells, bits: int, columns: IntArray, hilbert: bool) -> IntArray:
+    """Order the rows of ``x`` by their ``keys``, and then the rows that share a key.
+
     One far-flung particle stretches the bounding box until the rest share a cell. So the crowded
     cells are ordered again, each on the bounding box of its own particles.
     """
-    order, crowds = _order_parts(x, np.array([0, len(x)]), columns, hilbert)
+    order, crowds = _sort_parts(keys, bits, np.array([0, len(x)]))
     places = None  # Where in the order the particles of the last round stand.
     while len(crowds):
         sizes = crowds[:, 1] - crowds[:, 0]
@@ -39,13 +71,19 @@ def curve_order(x: FloatArray, columns: IntArray, hilbert: bool) -> IntArray:
         crowded = np.arange(edges[-1]) + np.repeat(crowds[:, 0] - edges[:-1], sizes)
         places = crowded if places is None else places[crowded]
         members = order[places]
-        finer, crowds = _order_parts(x.take(members, axis=0), edges, columns, hilbert)
+        keys, bits = _keys(x.take(members, axis=0), edges, columns, hilbert)
+        if not bits:
+            break
+        finer, crowds = _sort_parts(keys, bits, edges)
+        crowds = crowds[~np.isin(crowds, edges).all(axis=1)]  # A whole part cannot be split.
         order[places] = members[finer]
+    if len(columns) == 1:
+        _finish_sort(order, x[:, columns[0]].take(order))
     return order
 
 
 @bare_kernel
-def finish_sort(order: IntArray, values: FloatArray) -> None:
+def _finish_sort(order: IntArray, values: FloatArray) -> None:
     """Sort the nearly sorted ``values``, and ``order`` with them, by moving each stray back."""
     for i in range(1, order.size):
         value, index, j = values[i], order[i], i
@@ -55,13 +93,8 @@ def finish_sort(order: IntArray, values: FloatArray) -> None:
         values[j], order[j] = value, index
 
 
-def _order_parts(
-    x: FloatArray, edges: IntArray, columns: IntArray, hilbert: bool
-) -> tuple[IntArray, IntArray]:
-    """Order each part ``x[edges[p] : edges[p + 1]]``, and find where each crowd begins and ends."""
-    keys, bits = _keys(np.ascontiguousarray(x), edges, columns, hilbert)
-    if not bits:
-        return np.arange(len(x)), _NO_CROWDS
+def _sort_parts(keys: Cells, bits: int, edges: IntArray) -> tuple[IntArray, IntArray]:
+    """Order the keys between each two ``edges``, and find where each crowd begins and ends."""
     words, crowds = radix_sort(keys, bits, edges), _NO_CROWDS
     some = words[::_CROWD] >> HALF_WORD
     if (some[1:] == some[:-1]).any():
@@ -69,30 +102,29 @@ def _order_parts(
         ends[edges] = True
         runs = np.lib.stride_tricks.sliding_window_view(np.flatnonzero(ends), 2)
         crowds = runs[runs[:, 1] - runs[:, 0] > _CROWD]
-        crowds = crowds[~np.isin(crowds, edges).all(axis=1)]  # A whole part cannot be split.
     words &= LOW_HALF
     return words.view(np.int64), crowds
 
 
 def _keys(x: FloatArray, edges: IntArray, columns: IntArray, hilbert: bool) -> tuple[Cells, int]:
     """Return each particle's key, and the bits in a key: 0 if all the particles coincide."""
-    parts = len(edges) - 1
+    x, keys, parts = np.ascontiguousarray(x), np.zeros(len(x), np.uint32), len(edges) - 1
     low, high = np.empty((2, parts + _LANES, x.shape[1]))
     _fill_boxes(low.reshape(-1), high.reshape(-1), x.reshape(-1), edges, x.shape[1])
     axes = columns[(high[:parts, columns] > low[:parts, columns]).any(axis=0)][:_KEY_BITS]
     s, largest = len(axes), int((edges[1:] - edges[:-1]).max())
     if not s:
-        return np.empty(0, np.uint32), 0
+        return keys, 0
     levels = min(math.ceil((math.log2(largest) + _SPARE_BITS) / s), _KEY_BITS // s, 30)
-    cells = np.empty((s, len(x)), np.uint32)
-    _fill_cells(cells, x, edges, axes, low, high, 2.0**levels)
-    if s == 1:
-        return cells[0], levels
-    keys = np.zeros(len(x), np.uint32)
-    if s == 2 and hilbert:
-        _fill_plane_keys(keys, cells[0], cells[1], levels)
-    else:
-        _fill_keys(keys, cells, levels, hilbert)
+    spare = np.empty((s, min(len(x), _SLAB)), np.uint32)
+    for begin in range(0, len(x), _SLAB):
+        slab = keys[begin : begin + _SLAB]
+        cells = slab[None] if s == 1 else spare  # On a line, a cell is its own key.
+        _fill_cells(cells, x[begin : begin + _SLAB], edges - begin, axes, low, high, 2.0**levels)
+        if s == 2 and hilbert:
+            _fill_plane_keys(slab, cells[0], cells[1], levels)
+        elif s > 1:
+            _fill_keys(slab, cells, levels, hilbert)
     return keys, s * levels
 
 
@@ -130,13 +162,15 @@ def _fill_cells(
 ) -> None:
     """Find each particle's cell along each axis, in a grid ``width`` wide over its part's box."""
     for part in range(edges.size - 1):
-        for j in range(axes.size):
+        first = edges[part] if edges[part] > 0 else 0  # A part may reach beyond these rows.
+        last = edges[part + 1] if edges[part + 1] < len(x) else len(x)
+        for j in range(axes.size if first < last else 0):
             axis = np.uint64(axes[j])  # Unsigned, to skip the test for a negative index.
             # Halves, because the width of the box may overflow where its ends do not.
             origin = low[part, axis] / 2
             scale = width * (1 - 1e-12) / (high[part, axis] / 2 - origin)
             scale = scale if scale < 1e300 else 1e300
-            for i in range(np.uint64(edges[part]), np.uint64(edges[part + 1])):
+            for i in range(np.uint64(first), np.uint64(last)):
                 cells[j, i] = np.int32((x[i, axis] / 2 - origin) * scale)
 
 

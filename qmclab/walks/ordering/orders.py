@@ -17,7 +17,7 @@ from qmclab._arguments import as_rows, check_choice
 from qmclab._seeds import generator
 from qmclab._types import FloatArray, IntArray, Seed
 from qmclab.estimation.evaluation import scalars
-from qmclab.walks.ordering.hilbert_curve import curve_order, finish_sort
+from qmclab.walks.ordering.hilbert_curve import curve_order, curve_sort
 from qmclab.walks.ordering.radix_sort import LOW_HALF, radix_sort
 
 __all__ = ["argsort"]
@@ -87,11 +87,20 @@ def permutation(
     return curve_order(x, columns, order == "hilbert")
 
 
+def reordered(
+    x: FloatArray, columns: IntArray, order: Order, rng: np.random.Generator
+) -> FloatArray:
+    """Return the rows of ``x`` in the order of their `permutation`. With none, that is ``x``."""
+    if order is None:
+        return x
+    if order in ("hilbert", "binary"):
+        return curve_sort(x, columns, order == "hilbert")
+    return x.take(permutation(x, columns, order, rng), axis=0)
+
+
 def sort_by(x: FloatArray, column: int) -> IntArray:
     """Return the exact and stable order of one column of ``x``."""
-    order = curve_order(x, np.array([column]), False)
-    finish_sort(order, x[:, column][order])
-    return order
+    return curve_order(x, np.array([column]), False)
 
 
 def _within_groups(order: IntArray, group: IntArray) -> IntArray:

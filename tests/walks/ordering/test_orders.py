@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import qmclab as ql
-from qmclab.walks.ordering.radix_sort import radix_sort
+from qmclab.walks.ordering import hilbert_curve, radix_sort
 
 argsort = ql.walks.argsort
 NAMES = ["hilbert", "binary", "batch", "radial"]
@@ -22,7 +22,8 @@ def shuffled_grid(side, s):
 @pytest.mark.parametrize("bits", [0, 1, 11, 12, 22, 32])
 def test_radix_sort_equals_a_stable_comparison_sort(bits):
     keys = np.random.default_rng(0).integers(2**bits, size=5000, dtype=np.uint32)
-    np.testing.assert_array_equal(radix_sort(keys, bits) % 2**32, keys.argsort(kind="stable"))
+    order = radix_sort.radix_sort(keys, bits) % 2**32
+    np.testing.assert_array_equal(order, keys.argsort(kind="stable"))
 
 
 @given(arrays(float, st.integers(1, 300), elements=FINITE), st.sampled_from(NAMES))
@@ -89,3 +90,40 @@ def test_keys_from_a_function():
     np.testing.assert_array_equal(argsort(x, lambda x: -x[:, 1]), (-x[:, 1]).argsort())
     with pytest.raises(ValueError, match="one number a point"):
         argsort(x, lambda x: x)
+
+
+def as_a_step_gets_it(x, **options):
+    chain = ql.Chain(x, lambda x, u, k: x, steps=1, dim=1, order_by=options.pop("order_by", None))
+    return ql.simulate(chain, len(x), rng=0, **options)
+
+
+@pytest.fixture
+def small_cache(monkeypatch):
+    """Let a few hundred particles take the way of millions."""
+    monkeypatch.setattr(hilbert_curve, "_CACHED", 20)
+    monkeypatch.setattr(hilbert_curve, "_SLAB", 37)
+    monkeypatch.setattr(radix_sort, "_ROWS_PER_PILE", 50)
+
+
+@pytest.mark.parametrize("power", [0, 1, 9])
+@pytest.mark.parametrize("decimals", [0, 12])
+def test_piles_sort_a_line_exactly_and_carry_its_labels(small_cache, power, decimals):
+    values = (np.random.default_rng(0).standard_cauchy(3000) ** power).round(decimals)
+    x = np.column_stack([np.arange(3000), values])
+    expected = x[values.argsort(kind="stable")]
+    np.testing.assert_array_equal(as_a_step_gets_it(x, order_by=[1]), expected)
+
+
+@pytest.mark.parametrize(("side", "s"), [(64, 2), (16, 3)])
+@pytest.mark.parametrize("outliers", [0, 1])
+def test_the_curve_never_jumps_between_piles(small_cache, side, s, outliers):
+    x = np.vstack([shuffled_grid(side, s), np.full((outliers, s), 1e12)])
+    path = as_a_step_gets_it(x)[: side**s]
+    assert len(np.unique(path, axis=0)) == side**s
+    assert (np.abs(np.diff(path, axis=0)).sum(axis=1) == 1).all()
+
+
+@pytest.mark.parametrize("order", ["hilbert", "binary"])
+def test_a_cloud_too_large_for_the_cache_is_ordered_as_argsort_says(order):
+    x = np.random.default_rng(0).standard_normal((2**20 + 1, 2))
+    np.testing.assert_array_equal(as_a_step_gets_it(x, order=order), x[argsort(x, order)])
