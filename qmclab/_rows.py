@@ -19,14 +19,22 @@ def call_on_rows(name: str, f: Callable[[FloatArray], ArrayLike], x: FloatArray)
 
     The array is the caller's own: ``f`` may write its next result where it wrote this one.
     """
+    return borrow_from_rows(name, f, x).copy()
+
+
+def borrow_from_rows(name: str, f: Callable[[FloatArray], ArrayLike], x: FloatArray) -> FloatArray:
+    """Do as `call_on_rows`, for a caller that only reads the array, and before ``f`` runs again."""
     stop_if_abandoned()
     n = len(x)
     few = x[1:3].copy()  # Now, since f may write on x.
     if n > 1 and x.shape == (n, n):
         # A function of one point would return d values, and pass for a function of n points.
         _call(name, f, few)
-    values = _call(name, f, x).copy()
-    if n > 1 and values.shape == (n, n) and _call(name, f, few).shape != (len(few), n):
+    values = _call(name, f, x)
+    if n <= 1 or values.shape != (n, n):
+        return values
+    values = values.copy()
+    if _call(name, f, few).shape != (len(few), n):
         raise ValueError(
             f"{name} returned shape {values.shape} for an argument of shape {x.shape}; an array "
             "(n, 1) met one of (n,), and they broadcast: take every column as x[:, j]"
@@ -36,7 +44,11 @@ def call_on_rows(name: str, f: Callable[[FloatArray], ArrayLike], x: FloatArray)
 
 def call_for_numbers(name: str, f: Callable[[FloatArray], ArrayLike], x: FloatArray) -> FloatArray:
     """Return ``f(x)`` as one number for each row of ``x``."""
-    values = call_on_rows(name, f, x)
+    return one_each(name, call_on_rows(name, f, x), x)
+
+
+def one_each(name: str, values: FloatArray, x: FloatArray) -> FloatArray:
+    """Return what ``name`` gave for ``x`` as an array ``(n,)``."""
     if values.size != len(x):
         raise ValueError(
             f"{name} must return one number a point, shape ({len(x)},), and returned "

@@ -14,14 +14,16 @@ def generators(rng: Seed, count: int) -> list[np.random.Generator]:
     As in SciPy, a ``Generator`` passed twice gives different results, and an integer does not.
     """
     if isinstance(rng, np.random.RandomState):
-        rng = np.random.SeedSequence(rng.randint(2**31, size=8).tolist())
+        rng = rng.randint(2**31, size=8).tolist()
     elif isinstance(rng, np.random.Generator):
         # Draw from it, not spawn: spawning ignores its state, which the user may have restored.
-        rng = np.random.SeedSequence(rng.integers(2**63, size=4).tolist())
-    else:
-        rng = copy.deepcopy(rng)  # Spawning would change a seed that the user holds.
+        rng = rng.integers(2**63, size=4).tolist()
     try:
-        return np.random.default_rng(rng).spawn(count)
+        if isinstance(rng, np.random.BitGenerator):
+            return np.random.default_rng(copy.deepcopy(rng)).spawn(count)
+        # Spawning would change a seed that the user holds, so spawn from its twin.
+        state = rng.state if isinstance(rng, np.random.SeedSequence) else {"entropy": rng}
+        return list(map(np.random.default_rng, np.random.SeedSequence(**state).spawn(count)))
     except (TypeError, ValueError):
         raise ValueError(
             f"rng must be None, a whole number from 0 up, or a numpy.random.Generator; got {rng!r}"

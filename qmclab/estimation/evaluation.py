@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmclab._rows import call_for_numbers, call_on_rows
+from qmclab._rows import borrow_from_rows, call_for_numbers, call_on_rows
 from qmclab._types import FloatArray
 from qmclab.estimation.tally import ComplexTally, Tally
 
@@ -27,7 +27,8 @@ def tally_of(f: Integrand, x: FloatArray, name: str = "f") -> Tally:
         kinds.add(getattr(result, "dtype", None))
         return result
 
-    return Tally.of(evaluate(watched, x, name), event=np.dtype(bool) in kinds)
+    values = _finite(name, borrow_from_rows(name, watched, x), x)
+    return Tally.of(values, event=np.dtype(bool) in kinds)
 
 
 def complex_tally_of(f: Integrand, x: FloatArray) -> Tally:

@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 from scipy.special import erf, exprel
 
 from qmclab._arguments import as_floats, check_choice, check_count, check_function, check_real
-from qmclab._rows import call_for_numbers
+from qmclab._compile import bare_kernel
+from qmclab._rows import borrow_from_rows, one_each
 from qmclab._types import FloatArray
 from qmclab.sampling.normal import inverse_normal
 
@@ -66,7 +67,7 @@ class Integrand:
                 f"x must have shape (n, {self.d}), one point a row; got shape {points.shape}"
             )
         with np.errstate(all="ignore"):
-            values = call_for_numbers("formula", self.formula, points)
+            values = one_each("formula", borrow_from_rows("formula", self.formula, points), points)
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise ValueError(
@@ -210,8 +211,19 @@ def _exponential(weights: FloatArray, x: FloatArray) -> FloatArray:
 
 
 def _keister(x: FloatArray) -> FloatArray:
-    z = inverse_normal(x)
-    return math.pi ** (x.shape[1] / 2) * np.cos(np.sqrt(np.einsum("ij,ij->i", z, z) / 2))
+    radii = np.empty(len(x))
+    _fill_radii(radii, inverse_normal(x))
+    return math.pi ** (x.shape[1] / 2) * np.cos(radii, out=radii)
+
+
+@bare_kernel
+def _fill_radii(out: FloatArray, z: FloatArray) -> None:
+    """Find ``|z| / sqrt(2)`` for each row. NumPy is slow to sum along short rows."""
+    for i in range(len(z)):
+        total = 0.0
+        for j in range(z.shape[1]):
+            total += z[i, j] * z[i, j]
+        out[i] = np.sqrt(total / 2)
 
 
 def _keister_integral(d: int) -> float:

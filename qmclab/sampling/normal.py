@@ -124,14 +124,18 @@ def _fill_inverse_normal(
         for i in range(source.size):
             q = source[i] - 0.5
             target[i] = q * _ratio(_MIDDLE, 0.180625 - q * q)
+            where[i] = not abs(q) <= 0.425
         tails = np.uint64(0)
         for i in range(source.size):
-            where[tails] = i
-            tails += np.uint64(not abs(source[i] - 0.5) <= 0.425)
+            in_tail, where[tails] = where[i], i
+            tails += in_tail
         for t in range(tails):
-            p[t] = min(source[where[t]], 1.0 - source[where[t]])
+            z[t] = source[where[t]]
         for t in range(tails):
-            z[t] = _ratio(_TAIL, np.sqrt(-_log(p[t])) - 1.6)
+            p[t] = 1.0 - z[t] if z[t] > 0.5 else z[t]
+            z[t] = -_log(p[t])
+        for t in range(tails):
+            z[t] = _ratio(_TAIL, np.sqrt(z[t]) - 1.6)
         for t in range(tails):
             if not p[t] >= _FAR:
                 if not p[t] >= 0.0:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from qmclab._compile import bare_inlined, bare_kernel, inlined
 from qmclab._types import BitsArray, FloatArray, Seed
-from qmclab.points.bits import DIGITS, HALF_CELL, mix, random_bits, to_bits, to_unit
+from qmclab.points.bits import DIGITS, HALF_CELL, mix, random_bits, to_unit
 from qmclab.points.digital.generating_matrices import unpack
 from qmclab.points.sequence import Sequence
 
@@ -100,15 +100,17 @@ def _fill_in_groups(
     """
     head = -start % _GROUP
     tail = len(out) - (start + len(out)) % _GROUP
-    _fill_shifted(out[:head], columns, shift.copy(), offset, start, 1)
-    _fill_shifted(out[tail:], columns, shift.copy(), offset, start + tail, 1)
+    if head or tail < len(out):
+        _fill_shifted(out[:head], columns, shift.copy(), offset, start, 1)
+        _fill_shifted(out[tail:], columns, shift.copy(), offset, start + tail, 1)
 
     first = np.empty((_GROUP, out.shape[1]))
-    _fill_shifted(first, columns, shift.copy(), 0.0, 0, 1)
+    _fill_shifted(first, columns, shift.copy(), 1.0, 0, 1)  # In [1, 2): an exponent, then digits.
     # From one group to the next the Gray code changes in one high bit, and in the top low bit.
     steps = columns[_GROUP_BITS : (start + tail).bit_length()] ^ columns[_GROUP_BITS - 1]
     groups = out[head:tail].reshape(-1, first.size)
-    wide_columns, wide_shift = np.tile(steps, _GROUP), to_bits(first).ravel()
+    wide_columns = steps[:, None].repeat(_GROUP, axis=1).reshape(len(steps), -1)
+    wide_shift = first.view(np.uint64).reshape(-1) << np.uint64(64 - DIGITS)
     _fill_shifted(groups, wide_columns, wide_shift, offset, (start + head) // _GROUP, 1)
 
 
