@@ -41,12 +41,13 @@ def cell_centres(domain: Domain, cells: Cells) -> FloatArray:
 def as_sides(domain: Any) -> tuple[Interval, ...]:
     """Return the interval along each axis of ``domain``."""
     ends = as_floats("domain", domain)
-    if ends.shape not in ((2,), (2, 2)) or not (ends[..., 0] < ends[..., 1]).all():
+    sides = ends.reshape(-1, 2).tolist() if ends.shape in ((2,), (2, 2)) else []
+    if not sides or any(a >= b for a, b in sides):
         raise ValueError(
             "domain must be two numbers (a, b) with a < b, or a rectangle ((a, b), (c, d)) with "
             f"c < d too; got {domain!r}"
         )
-    return tuple((a, b) for a, b in ends.reshape(-1, 2).tolist())
+    return tuple((a, b) for a, b in sides)
 
 
 def grid_shape(cells: Any, dimensions: int, minimum: int = 1) -> tuple[int, ...]:

@@ -90,11 +90,11 @@ def take_steps(
         if order == 1:
             u, once = once, u
         else:
-            _average(u, twice)
+            _average(u[: line.cells + 4], twice)
         time -= dt
         steps += 1
     if order == 1 and steps % 2:
-        _copy(u, once)
+        _copy(u[: line.cells + 4], once)
     return time, survey(law, work, line), steps * order * (line.cells + 32)
 
 

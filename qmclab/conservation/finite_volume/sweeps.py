@@ -18,7 +18,7 @@ from qmclab.conservation.finite_volume import scalar_step, system_step
 from qmclab.conservation.finite_volume.boundaries import End, ghost_rule
 from qmclab.conservation.finite_volume.fluids import Fluid
 from qmclab.conservation.finite_volume.laws import ConservationLaw, at_walls, formulas_between
-from qmclab.conservation.finite_volume.numerical_fluxes import extremes, pack
+from qmclab.conservation.finite_volume.numerical_fluxes import pack
 from qmclab.conservation.finite_volume.systems import OneLaw, System, check_speeds, form_of
 from qmclab.conservation.finite_volume.time_loop import Line, stepper, system_stepper
 
@@ -155,7 +155,8 @@ def _scalar_plan(
     formulas = formulas_between(law, low, high)
     constants = pack(*formulas[2:])
     with np.errstate(all="ignore"):
-        top = np.abs(extremes(formulas.speed, constants[0], low, high, constants[2])).max()
+        states = [low, high, *(u for u in formulas.inflections if low < u < high)]
+        top = np.abs(formulas.speed(np.array(states), formulas.parameter)).max()
     loop = stepper(law, formulas, low, high, flux, order)
     return _Plan(loop, constants, (0,), -np.ones(1), ends, scalar_step.LAYERS, 1, closed, top)
 
@@ -189,7 +190,10 @@ def _inflow(all_ends: list[tuple[End, End]]) -> list[Any]:
 
 def _work_array(plan: _Plan, cells: int) -> FloatArray:
     """Return zeros in which every row's first real cell, number 2, starts a line of the cache."""
-    shape = plan.layers, len(plan.mirror), 8 * ((cells + 11) // 8 | 1)
+    # Rows lie a little over a quarter of a page apart. The processor compares only the last 12
+    # bits of two addresses, and makes a read wait for any recent write that looks the same.
+    lines = (cells + 11) // 8
+    shape = plan.layers, len(plan.mirror), 8 * (lines + (17 - lines) % 64)
     memory = np.zeros(math.prod(shape) + 8)
     skip = (-2 - memory.ctypes.data // 8) % 8
     return memory[skip : skip - 8].reshape(shape)

@@ -106,7 +106,8 @@ class UncertainProblem:
 
     def __post_init__(self) -> None:
         check_function("initial", self.initial, "(x, u) -> values (m, cells)")
-        sides, laws = as_sides(self.domain), laws_of(self)
+        sides = as_sides(self.domain)
+        laws = as_laws(self.law, len(sides))
         ends = tuple(check_ends(self.boundary, laws))
         object.__setattr__(self, "dim", check_count("dim", self.dim))
         object.__setattr__(self, "domain", sides if len(sides) == 2 else sides[0])
@@ -193,7 +194,8 @@ def unguarded(problem: UncertainProblem) -> UncertainProblem:
 
 def laws_of(problem: UncertainProblem) -> tuple[OneLaw, ...]:
     """Return the law along each axis."""
-    return as_laws(problem.law, len(as_sides(problem.domain)))
+    law: Any = problem.law
+    return law if isinstance(law, tuple) else (law,) * (1 + isinstance(problem.domain[0], tuple))
 
 
 def shapes_of(problem: UncertainProblem, cells: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:

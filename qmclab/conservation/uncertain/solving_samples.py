@@ -22,7 +22,8 @@ __all__ = ["SampleError"]
 
 Quantity: TypeAlias = Callable[[FloatArray, FloatArray], ArrayLike]
 
-_A_SUMMARY, _A_THREAD = 8, 72  # The arrays as large as a solution that each needs at its peak.
+# The arrays as large as a solution that each needs at its peak. A lone replicate keeps no tallies.
+_A_SUMMARY, _A_THREAD, _A_THREAD_WITHOUT_TALLIES = 8, 72, 12
 
 
 class SampleError(ValueError):
@@ -116,7 +117,8 @@ def check_room(solution: tuple[int, ...], summaries: int, workers: Any) -> None:
     threads = 1  # The workers of an executor may have memory of their own.
     if isinstance(workers, int | np.integer):
         threads = (os.cpu_count() or 1) if workers == -1 else max(1, int(workers))
-    copies = _A_SUMMARY * summaries + _A_THREAD * threads
+    each = _A_THREAD_WITHOUT_TALLIES if summaries == 1 else _A_THREAD
+    copies = _A_SUMMARY * summaries + each * threads
     check_memory(
         f"a run whose solutions have shape {solution}",
         8 * copies * math.prod(solution),

@@ -97,7 +97,7 @@ def _sort_parts(keys: Cells, bits: int, edges: IntArray) -> tuple[IntArray, IntA
     """Order the keys between each two ``edges``, and find where each crowd begins and ends."""
     words, crowds = radix_sort(keys, bits, edges), _NO_CROWDS
     some = words[::_CROWD] >> HALF_WORD
-    if (some[1:] == some[:-1]).any():
+    if np.count_nonzero(some[1:] == some[:-1]):
         ends = np.append(True, np.append((words[1:] ^ words[:-1]) > LOW_HALF, True))
         ends[edges] = True
         runs = np.lib.stride_tricks.sliding_window_view(np.flatnonzero(ends), 2)
@@ -108,11 +108,12 @@ def _sort_parts(keys: Cells, bits: int, edges: IntArray) -> tuple[IntArray, IntA
 
 def _keys(x: FloatArray, edges: IntArray, columns: IntArray, hilbert: bool) -> tuple[Cells, int]:
     """Return each particle's key, and the bits in a key: 0 if all the particles coincide."""
-    x, keys, parts = np.ascontiguousarray(x), np.zeros(len(x), np.uint32), len(edges) - 1
-    low, high = np.empty((2, parts + _LANES, x.shape[1]))
-    _fill_boxes(low.reshape(-1), high.reshape(-1), x.reshape(-1), edges, x.shape[1])
-    axes = columns[(high[:parts, columns] > low[:parts, columns]).any(axis=0)][:_KEY_BITS]
-    s, largest = len(axes), int((edges[1:] - edges[:-1]).max())
+    x, keys, width = np.ascontiguousarray(x), np.zeros(len(x), np.uint32), x.shape[1]
+    boxes, varies = np.empty((2, len(edges) + _LANES, width)), np.zeros(width, bool)
+    low, high = boxes[0], boxes[1]
+    largest = _fill_boxes(low.ravel(), high.ravel(), varies, x.ravel(), edges)
+    axes = columns[varies[columns]][:_KEY_BITS]
+    s = len(axes)
     if not s:
         return keys, 0
     levels = min(math.ceil((math.log2(largest) + _SPARE_BITS) / s), _KEY_BITS // s, 30)
@@ -130,9 +131,17 @@ def _keys(x: FloatArray, edges: IntArray, columns: IntArray, hilbert: bool) -> t
 
 @bare_kernel
 def _fill_boxes(
-    lows: FloatArray, highs: FloatArray, flat: FloatArray, edges: IntArray, s: int
-) -> None:
-    """Put the ends of column ``j`` of part ``p`` at ``p * s + j``. Later places are scratch."""
+    lows: FloatArray,
+    highs: FloatArray,
+    varies: NDArray[np.bool_],
+    flat: FloatArray,
+    edges: IntArray,
+) -> int:
+    """Put the ends of column ``j`` of part ``p`` at ``p * s + j``. Later places are scratch.
+
+    Mark each column that ``varies`` within a part, and return the size of the largest part.
+    """
+    s, largest = varies.size, 0
     for part in range(edges.size - 1):
         cloud = flat[edges[part] * s : edges[part + 1] * s]
         low, high = lows[part * s :], highs[part * s :]
@@ -148,6 +157,10 @@ def _fill_boxes(
         for i in range(lanes - s - 1, -1, -1):
             low[i] = low[i + s] if low[i + s] < low[i] else low[i]
             high[i] = high[i + s] if high[i + s] > high[i] else high[i]
+        for j in range(s):
+            varies[j] |= high[j] > low[j]
+        largest = cloud.size if cloud.size > largest else largest
+    return largest // s
 
 
 @bare_kernel

@@ -89,6 +89,23 @@ def test_memory_does_not_grow_with_the_samples():
     assert peaks[1] < 1.1 * peaks[0] < 20e6  # The solutions alone would take 268 MB.
 
 
+@pytest.mark.parametrize("replicates", [1, 2])
+def test_a_run_is_refused_only_near_the_memory_that_it_takes(monkeypatch, replicates):
+    def run():
+        ql.propagate(replace(WAVE, time=0), 2, 2**18, replicates=replicates, rng=0)
+
+    run()
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    monkeypatch.setattr("qmclab._arguments._memory", lambda: 2.5 * peak)
+    run()
+    monkeypatch.setattr("qmclab._arguments._memory", lambda: 0.9 * peak)
+    with pytest.raises(MemoryError, match="use fewer cells"):
+        run()
+
+
 def test_seeds():
     first, again, other = (ql.propagate(WAVE, 1e2, 16.0, rng=seed).mean for seed in (0, 0, 1))
     np.testing.assert_array_equal(first, again)
