@@ -6,6 +6,10 @@ from importlib.machinery import ModuleSpec
 from types import CodeType, ModuleType
 from typing import Any, ClassVar, cast
 
+from qmclab.models import predator_prey
+from qmclab.sampling.normal import inverse_normal
+from qmclab.walks import reflect, sde
+
 MOVED = {
     "classroom.gradebook": "classroom.marks.gradebook",
     "classroom.limits": "classroom.notebook.limits",
@@ -97,6 +101,17 @@ def install() -> None:
         else:
             sys.modules[package].__all__.append(name)  # For "import *".
     sys.meta_path.insert(0, _Alias())
+    # A pickled chain holds its step by name.
+    vars(predator_prey)["_step"], vars(sde)["_step"] = _population_step, _sde_step
+
+
+def _population_step(dt: float, x: Any, u: Any, k: int) -> Any:
+    return predator_prey._move(dt, x, inverse_normal(u), k)
+
+
+def _sde_step(move: Any, box: Any, x: Any, u: Any, k: int) -> Any:
+    new = move(x, inverse_normal(u))
+    return new if box is None else reflect(new, *box)
 
 
 class _Alias:

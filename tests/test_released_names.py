@@ -1,7 +1,8 @@
 """A program written against release 0.1.0 keeps working.
 
 ``released_names.txt`` lists that release's modules with their public names, and then its
-signatures. It never changes.
+signatures. ``released_objects.pickle`` was written by that release: it maps each of some
+expressions to the pickle of its value. Neither ever changes.
 """
 
 import ast
@@ -13,6 +14,9 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+
+import numpy as np
+import pytest
 
 import qmclab as ql
 from qmclab._old_names import MOVED
@@ -66,6 +70,24 @@ assert Relaxation is ql.pde_particles.Relaxation
     module = [sys.executable, "-W", "error", "-m", "qmclab.points.default_lattice", "--help"]
     assert "Rebuild" in subprocess.check_output(module, text=True)
     assert pickle.loads(b"cqmclab.walks.trial\nTrialFunction\n.") is ql.quantum.TrialFunction
+
+
+STORED = pickle.loads(Path(__file__).with_name("released_objects.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("expression", STORED)
+def test_a_released_pickle_still_means_the_same(expression):
+    def result(thing):
+        if isinstance(thing, ql.Chain):
+            return ql.simulate(thing, 16, rng=0)
+        if isinstance(thing, ql.conservation.UncertainProblem):
+            return thing.solve(np.full((1, thing.dim), 0.4), 32)
+        if isinstance(thing, ql.conservation.ConservationLaw):
+            return ql.conservation.solve(np.linspace(0, 1, 8), 0.1, law=thing)
+        return thing(np.random.default_rng(0).random((8, 3)))
+
+    stored, fresh = pickle.loads(STORED[expression]), eval(expression)
+    np.testing.assert_allclose(result(stored), result(fresh), rtol=1e-12)
 
 
 def test_nothing_else_in_the_project_uses_an_old_name(repository):

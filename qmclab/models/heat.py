@@ -196,13 +196,20 @@ def _gaussian_step(steps: int, time: float, normals: str, low: float, s: int) ->
     """Return the step between the walls ``low`` and 1 in ``s`` dimensions, and its uniforms."""
     dt = check_real("time", time, above=0) / check_count("steps", steps)
     dim = s if check_choice("normals", normals, _NORMALS) == "inverse" else 2
-    return partial(_step, normals, np.sqrt(2 * dt), low, s, dim), dim
+    return partial(_step, _NORMALS[normals], np.sqrt(2 * dt), low, s, dim), dim
 
 
 def _step(
-    normals: str, spread: float, low: float, s: int, dim: int, x: FloatArray, u: FloatArray, k: int
+    to_normals: Callable[[ArrayLike], FloatArray],
+    spread: float,
+    low: float,
+    s: int,
+    dim: int,
+    x: FloatArray,
+    u: FloatArray,
+    k: int,
 ) -> FloatArray:
-    z = _NORMALS[normals](as_rows("u", u, dim))[:, :s]
+    z = to_normals(as_rows("u", u, dim))[:, :s]
     return reflect(as_rows("x", x, s) + spread * z, low, 1.0)
 
 

@@ -164,7 +164,7 @@ def genz(name: str, d: int, *, a: ArrayLike | None = None, u: ArrayLike | None =
     >>> math.isclose(f.exact, (1 - math.exp(-1)) ** 2)
     True
     """
-    _, integral, difficulty = _GENZ[check_choice("name", name, _GENZ)]
+    formula, integral, difficulty = _GENZ[check_choice("name", name, _GENZ)]
     d = check_count("d", d, maximum=_MAX_DIMENSION)
     golden = np.arange(1, d + 1) * (math.sqrt(5) - 1) / 2 % 1
     scales = _per_coordinate("a", difficulty / d if a is None else a, d)
@@ -177,7 +177,7 @@ def genz(name: str, d: int, *, a: ArrayLike | None = None, u: ArrayLike | None =
         raise ValueError("u must start with numbers above 0, or the integrand is 0 everywhere")
     with np.errstate(all="ignore"):
         exact = float(integral(scales, centre))
-    return _in_range(f"Genz's {name} integrand", d, exact, partial(_genz, name, scales, centre))
+    return _in_range(f"Genz's {name} integrand", d, exact, partial(formula, scales, centre))
 
 
 def _in_range(
@@ -256,36 +256,56 @@ def _corner_integral(a: FloatArray, u: FloatArray) -> np.floating:
     return step * np.exp(shape * log_t - np.exp(log_t) - math.lgamma(shape) + cube).sum()
 
 
-# Each family's formula in (a, u, x), its integral in (a, u), and the default sum of a.
+def _oscillatory(a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
+    return np.cos(2 * np.pi * u[0] + _dot(x, a))
+
+
+def _product_peak(a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
+    return 1 / np.prod(a**-2 + (x - u) ** 2, axis=1)
+
+
+def _corner_peak(a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
+    return (1 + _dot(x, a)) ** -(len(a) + 1.0)
+
+
+def _gaussian(a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
+    return np.exp(-_dot((x - u) ** 2, a**2))
+
+
+def _continuous(a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
+    return np.exp(-_dot(np.abs(x - u), a))
+
+
+def _discontinuous(a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
+    return _exponential(a, x) * (x[:, :2] <= u[:2]).all(axis=1)
+
+
+# Each family's formula, its integral in (a, u), and the default sum of a.
 _GENZ: dict[str, tuple[Callable[..., FloatArray], Callable[..., np.floating], float]] = {
     "oscillatory": (
-        lambda a, u, x: np.cos(2 * np.pi * u[0] + _dot(x, a)),
+        _oscillatory,
         lambda a, u: np.cos(2 * np.pi * u[0] + a.sum() / 2) * np.prod(np.sinc(a / (2 * np.pi))),
         9.0,
     ),
     "product-peak": (
-        lambda a, u, x: 1 / np.prod(a**-2 + (x - u) ** 2, axis=1),
+        _product_peak,
         lambda a, u: np.prod(a * (np.arctan(a * (1 - u)) + np.arctan(a * u))),
         7.25,
     ),
-    "corner-peak": (lambda a, u, x: (1 + _dot(x, a)) ** -(len(a) + 1.0), _corner_integral, 1.85),
+    "corner-peak": (_corner_peak, _corner_integral, 1.85),
     "gaussian": (
-        lambda a, u, x: np.exp(-_dot((x - u) ** 2, a**2)),
+        _gaussian,
         lambda a, u: np.prod(np.sqrt(np.pi) / (2 * a) * (erf(a * (1 - u)) + erf(a * u))),
         7.03,
     ),
     "continuous": (
-        lambda a, u, x: np.exp(-_dot(np.abs(x - u), a)),
+        _continuous,
         lambda a, u: np.prod(-(np.expm1(-a * u) + np.expm1(-a * (1 - u))) / a),
         20.4,
     ),
     "discontinuous": (
-        lambda a, u, x: _exponential(a, x) * (x[:, :2] <= u[:2]).all(axis=1),
+        _discontinuous,
         lambda a, u: np.prod(np.expm1(a * np.where(np.arange(len(a)) < 2, u, 1.0)) / a),
         4.3,
     ),
 }
-
-
-def _genz(name: str, a: FloatArray, u: FloatArray, x: FloatArray) -> FloatArray:
-    return _GENZ[name][0](a, u, x)  # Found by name, since a lambda would not pickle.

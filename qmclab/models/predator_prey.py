@@ -39,7 +39,7 @@ def lotka_volterra(steps: int = 80, *, time: float = 5.0) -> Chain:
     """
     steps = check_count("steps", steps)
     dt = check_real("time", time, above=0) / steps
-    return Chain(start=START, step=GaussianStep(partial(_step, dt)), steps=steps, dim=2)
+    return Chain(start=START, step=GaussianStep(partial(_move, dt)), steps=steps, dim=2)
 
 
 def squared_norm(x: ArrayLike) -> FloatArray:
@@ -54,7 +54,7 @@ def squared_norm(x: ArrayLike) -> FloatArray:
     return np.einsum("ij,ij->i", x, x)
 
 
-def _step(dt: float, x: ArrayLike, z: FloatArray, k: int) -> FloatArray:
+def _move(dt: float, x: ArrayLike, z: FloatArray, k: int) -> FloatArray:
     x = np.ascontiguousarray(x, np.float64)
     if x.shape != z.shape or x.shape[1:] != (2,):
         raise ValueError(f"x and u must both have shape (n, 2); got {x.shape} and {z.shape}")

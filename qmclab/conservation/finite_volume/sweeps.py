@@ -155,8 +155,8 @@ def _scalar_plan(
     formulas = formulas_between(law, low, high)
     constants = pack(*formulas[2:])
     with np.errstate(all="ignore"):
-        states = [low, high, *(u for u in formulas.inflections if low < u < high)]
-        top = np.abs(formulas.speed(np.array(states), formulas.parameter)).max()
+        turns = [low, high, *(u for u in formulas.inflections if low < u < high)]
+        top = np.abs(formulas.speed(np.array(turns), formulas.parameter)).max()
     loop = stepper(law, formulas, low, high, flux, order)
     return _Plan(loop, constants, (0,), -np.ones(1), ends, scalar_step.LAYERS, 1, closed, top)
 
