@@ -4,6 +4,7 @@ An error names the argument, the limit and the remedy.
 """
 
 import contextlib
+import ctypes
 import difflib
 import functools
 import math
@@ -175,9 +176,14 @@ def warn(message: str, category: type[QMCWarning] = QMCWarning) -> None:
 def _memory() -> float:
     """Return the bytes installed, or the allowance of a container such as Binder's if less."""
     sizes = [math.inf]
-    # Windows has no sysconf, and never overcommits.
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    if sys.platform == "win32":
+        # A MEMORYSTATUSEX is eight words. The first holds its size, and the second what we want.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            sizes.append(status[1])
+    else:
+        with contextlib.suppress(ValueError, OSError):
+            sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):  # No such file, or it says "max".
             sizes.append(int(Path(path).read_text("ascii")))

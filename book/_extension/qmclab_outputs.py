@@ -129,7 +129,9 @@ def _run_what_changed(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> N
             on_cell_start=check_stop,
         )
         try:
-            asyncio.run(client.async_execute(env={"OMP_NUM_THREADS": "1", **os.environ}))
+            # Windows's own loop cannot watch a kernel's sockets.
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(client.async_execute(env={"OMP_NUM_THREADS": "1", **os.environ}))
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             raise NotebookError(f"{path}\n{error}") from None
         # A warning may come from the machine and not from the code, so it earns another run.

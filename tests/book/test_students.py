@@ -323,7 +323,7 @@ def built(tmp_path_factory):
         "QMCLAB_SITE_URL": "https://example.org/qmc/",
     }
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-    subprocess.run([*command, root, "-q"], check=True, env={**os.environ, **variables})
+    subprocess.run([*command, ".", "-q"], cwd=root, check=True, env={**os.environ, **variables})
     return root / "_build"
 
 

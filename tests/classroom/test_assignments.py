@@ -11,12 +11,12 @@ Each assignment has a file of its name in ``answers/``, with a table for each ta
     True if the task forbids changing them.
 """
 
-import asyncio
 import contextlib
 import functools
 import itertools
 import json
 import re
+import shutil
 import subprocess
 import textwrap
 import tomllib
@@ -31,6 +31,7 @@ from qmclab.classroom.assignments import grade_id, is_test, load_assignment
 from qmclab.classroom.notebook.limits import Limits
 from qmclab.classroom.notebook.marking import mark
 from qmclab.classroom.notebook.restoring import parse_cells, restore
+from qmclab.classroom.notebook.running import run_to_end
 
 SOURCES = sorted(Path(__file__).parents[2].glob("book/assignments/*.ipynb"))
 ANSWERS = {
@@ -83,7 +84,7 @@ def test_they_are_numbered_in_order():
 
 @pytest.mark.usefixtures("without_kernel")
 def test_the_solution_earns_every_point_that_code_can(assignment):
-    result = asyncio.run(mark(assignment, parse_cells(assignment.path.read_bytes()), Limits()))
+    result = run_to_end(mark(assignment, parse_cells(assignment.path.read_bytes()), Limits()))
     assert [shown.output for shown in result.shown if shown.kind == "test" and shown.output] == []
     assert result.marks == {**assignment.points, "written": None}
     assert (sum(assignment.points.values()), assignment.points["written"]) == (20, 4)
@@ -95,7 +96,7 @@ def test_the_solution_earns_every_point_that_code_can(assignment):
 
 @pytest.mark.usefixtures("without_kernel")
 def test_an_untouched_copy_earns_nothing(assignment):
-    result = asyncio.run(mark(assignment, parse_cells(assignment.student_file()), Limits()))
+    result = run_to_end(mark(assignment, parse_cells(assignment.student_file()), Limits()))
     assert result.marks == dict.fromkeys(assignment.points, 0)
     assert result.problems == []
 
@@ -258,9 +259,9 @@ def test_mistakes_fail_and_are_explained(path, name):
 @pytest.mark.parametrize("path", SOURCES[:8], ids=lambda path: path.stem)
 def test_a_copy_from_the_first_release_is_graded_as_a_new_one(path, tmp_path):
     command = ["git", "show", f"440a2ef:./{path.name}"]
-    old = subprocess.run(command, cwd=path.parent, capture_output=True)
-    if old.returncode:
-        pytest.skip("this clone lacks the history")
+    old = shutil.which("git") and subprocess.run(command, cwd=path.parent, capture_output=True)
+    if not old or old.returncode:
+        pytest.skip("no git, or this clone lacks the history")
     (tmp_path / path.name).write_bytes(old.stdout)
     restored = []
     for version in (load_assignment(tmp_path / path.name), load(path)):

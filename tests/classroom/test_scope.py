@@ -1,6 +1,5 @@
 """A teacher's tests and a student's code never take each other's names by accident."""
 
-import asyncio
 import json
 
 import nbformat
@@ -11,6 +10,7 @@ from qmclab.classroom.assignments import load_assignment
 from qmclab.classroom.notebook.limits import Limits
 from qmclab.classroom.notebook.marking import mark
 from qmclab.classroom.notebook.restoring import parse_cells
+from qmclab.classroom.notebook.running import run_to_end
 
 ROLES = {
     "given": {"locked": True},
@@ -38,9 +38,7 @@ def marks(tmp_path):
         handed_in = json.loads(assignment.student_file())
         for cell, row in zip(handed_in["cells"], rows, strict=True):
             cell["source"] = row[2] if len(row) > 2 else cell["source"]
-        result = asyncio.run(
-            mark(assignment, parse_cells(json.dumps(handed_in).encode()), Limits())
-        )
+        result = run_to_end(mark(assignment, parse_cells(json.dumps(handed_in).encode()), Limits()))
         return list(result.marks.values())
 
     return grade

@@ -1,6 +1,5 @@
 """All that a student wrote reaches the marker, whatever editor saved it, and does nothing there."""
 
-import asyncio
 import base64
 import copy
 import json
@@ -18,6 +17,7 @@ from qmclab.classroom.marks.gradebook import Gradebook
 from qmclab.classroom.notebook.limits import Limits
 from qmclab.classroom.notebook.marking import mark
 from qmclab.classroom.notebook.restoring import choose_notebook
+from qmclab.classroom.notebook.running import run_to_end
 from qmclab.classroom.typesetting import typeset
 
 PNG = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGNgAAAAAgABSK+kcQAAAABJRU5ErkJggg=="
@@ -28,7 +28,7 @@ text, code = v4.new_markdown_cell, v4.new_code_cell
 def result_of(assignment, data):
     cells, problems = choose_notebook(assignment, {assignment.path.name: data})
     assert problems == []
-    return asyncio.run(mark(assignment, cells, Limits()))
+    return run_to_end(mark(assignment, cells, Limits()))
 
 
 @pytest.fixture
