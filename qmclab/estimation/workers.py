@@ -70,8 +70,8 @@ def progress_bar(total: int, what: str, *, done: int = 0) -> Iterator[Callable[[
 
 def _count_threads(workers: Any) -> int:
     if workers == -1:
-        has_affinity = hasattr(os, "sched_getaffinity")
-        return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        affinity = getattr(os, "sched_getaffinity", None)  # Windows and macOS have none.
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
     return check_count("workers", workers, remedy="use -1 for all cores, or pass an Executor")
 
 

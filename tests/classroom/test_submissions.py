@@ -48,12 +48,18 @@ def test_exports_are_sorted_by_student(tmp_path, layout, as_zip, wrapper):
 
 def test_paths_that_leave_the_zip_are_ignored(tmp_path):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
-        for name in ["../a.ipynb", "..\\b.ipynb", f"{tmp_path}/c.ipynb", "ada.ipynb"]:
+        for name in [
+            "../a.ipynb",
+            "..\\b.ipynb",
+            f"{tmp_path}/c.ipynb",
+            "D:\\d.ipynb",
+            "ada.ipynb",
+        ]:
             archive.writestr(name, "{}")
     told = []
     with open_submissions(tmp_path / "all.zip", "hw", told.append) as found:
         assert [each.name for each in found] == ["ada"]
-    assert len(told) == 3
+    assert len(told) == 4
     assert [path.name for path in tmp_path.iterdir()] == ["all.zip"]
 
 

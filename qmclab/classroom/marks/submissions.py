@@ -170,7 +170,7 @@ def _list_zip(archive: zipfile.ZipFile, tell: Callable[[str], None]) -> list[Upl
             with contextlib.suppress(UnicodeError):
                 name = name.encode("cp437").decode("utf-8")
         parts = tuple(_printable(part) for part in name.split("/") if part not in ("", "."))
-        if name.startswith("/") or ".." in parts:
+        if re.match("([A-Za-z]:)?/", name) or ".." in parts:
             tell(f"Ignored {name!r}: its path leads out of the zip.")
         elif parts and not name.endswith("/") and not _is_litter(parts):
             uploads.append(Upload(parts, entry.date_time, functools.partial(_open, archive, entry)))
