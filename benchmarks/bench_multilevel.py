@@ -8,7 +8,6 @@ grid and number of samples that will do; the multilevel run has to find all that
 would need many minutes, so a peer's time is its number of samples times the measured time of one.
 """
 
-import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -16,7 +15,7 @@ from functools import partial
 import numpy as np
 
 import qmclab as ql
-from benchmarks.harness import Row
+from benchmarks.harness import Row, cpu_time
 from qmclab._types import FloatArray
 from qmclab.conservation.uncertain.multilevel_grids import propagate_multilevel
 from qmclab.conservation.uncertain.problem import Solver
@@ -47,9 +46,9 @@ def rows(tiny: bool) -> Iterator[Row]:
     samples, biases, each = exact(u), [], []
     propagate_multilevel(PROBLEM, 0.1, COARSEST, rng=0)  # Compiles, off the clock.
     for level in range(5 if tiny else 8):
-        began = time.process_time()
+        began = cpu_time()
         values = averages(u, COARSEST * 2**level)
-        each.append((time.process_time() - began) / len(u))
+        each.append((cpu_time() - began) / len(u))
         biases.append(root_mean_square((values - samples).mean(axis=0)))
 
     def random_samples(stderr: float) -> float:
@@ -77,6 +76,6 @@ def rows(tiny: bool) -> Iterator[Row]:
 
 def _multilevel(tol: float, seed: int, truth: FloatArray) -> tuple[float, float]:
     """Return the seconds and the true error of one run."""
-    began = time.process_time()
+    began = cpu_time()
     estimate = propagate_multilevel(PROBLEM, tol, COARSEST, replicates=REPLICATES, rng=seed)
-    return time.process_time() - began, root_mean_square(estimate.value - truth)
+    return cpu_time() - began, root_mean_square(estimate.value - truth)

@@ -8,14 +8,13 @@ time is their number of samples times the measured time of one. Multilevel runs 
 finest grid too, and left to find it.
 """
 
-import time
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 import qmclab as ql
-from benchmarks.harness import Row
+from benchmarks.harness import Row, cpu_time
 from qmclab._types import FloatArray
 
 PROBLEM = ql.models.uncertain_drops()
@@ -39,9 +38,9 @@ def rows(tiny: bool) -> Iterator[Row]:
     averages(u[:1], 0)  # Compiles, off the clock.
     values, each = [], []
     for level in range(finest + 1):
-        began = time.process_time()
+        began = cpu_time()
         values.append(averages(u, level))
-        each.append(max(time.process_time() - began, 1e-9) / len(u))
+        each.append(max(cpu_time() - began, 1e-9) / len(u))
     # Against the finest grid. The noise of these means is taken off, which favours the peer.
     gaps = [on_level - values[-1] for on_level in values[:-1]]
     biases = [
@@ -60,11 +59,11 @@ def rows(tiny: bool) -> Iterator[Row]:
         return float(REPLICATES * n * each[level])
 
     for tol, levels in [(0.1, 2)] if tiny else [(2e-3, 3), (5e-4, 4), (3e-3, None)]:
-        began = time.process_time()
+        began = cpu_time()
         estimate = ql.conservation.propagate_multilevel(
             PROBLEM, tol, COARSEST, levels=levels, replicates=REPLICATES, rng=1, **SCHEME
         )
-        ours = time.process_time() - began
+        ours = cpu_time() - began
         error = np.hypot(size(estimate.stderr), biases[min(len(estimate.levels), finest) - 1])
         theirs = min(sobol_seconds(k, error) for k, bias in enumerate(biases) if bias < error)
         told = f"told to use {levels} grids" if levels else "finding its own grids"

@@ -5,12 +5,18 @@ once, which compiles them and lets us check that they agree; then they run alter
 whatever else the computer is doing slows both alike.
 """
 
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+
+def cpu_time() -> float:
+    """Return this process's time; on Windows, which counts that in ticks of 16 ms, the clock's."""
+    return time.perf_counter() if os.name == "nt" else time.process_time()
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ def compare(
     *,
     check: Callable[[Any, Any], object],
     rounds: int = 9,
-    clock: Callable[[], float] = time.process_time,
+    clock: Callable[[], float] = cpu_time,
 ) -> Row:
     """Time ``peer`` against ``ours``, once ``check`` has compared their results without raising."""
     check(ours(), peer())
@@ -67,9 +73,9 @@ def compare_efficiency(
     values, seconds = np.empty((2, len(sides), runs))
     for seed in range(runs):
         for k, side in enumerate(sides):
-            began = time.process_time()
+            began = cpu_time()
             values[k, seed] = side(seed)
-            seconds[k, seed] = max(time.process_time() - began, 1e-9)
+            seconds[k, seed] = max(cpu_time() - began, 1e-9)
     variances, times = values.var(axis=1, ddof=1), np.median(seconds, axis=1)
     resampled = values[:, np.random.default_rng(0).integers(runs, size=(400, runs))].var(axis=2)
     for k, against in enumerate(peers, 1):

@@ -7,8 +7,6 @@ is too noisy to show that line, so each size is repeated, and the root-mean-squa
 from __future__ import annotations
 
 import copy
-import os
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -21,14 +19,11 @@ from qmclab._arguments import as_floats, check_count, check_function
 from qmclab._seeds import seeds
 from qmclab._types import FloatArray, IntArray, Seed
 from qmclab.estimation.estimate import Estimate
-from qmclab.estimation.workers import Workers, progress_bar, run_in_order
+from qmclab.estimation.workers import Workers, progress_bar, run_in_order, task_clock
 
 __all__ = ["Convergence", "convergence"]
 
 Estimator: TypeAlias = Callable[[int, np.random.Generator], ArrayLike | Estimate]
-
-# Windows counts a thread's time in ticks of 16 ms, which is longer than many a run.
-_clock = time.perf_counter if os.name == "nt" else time.thread_time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +38,7 @@ class Convergence:
         The error of every run, ``(sizes, repetitions)``.
     seconds : ndarray
         The mean CPU time of one run at each size, on the thread that called the estimator.
+        On Windows, whose count of that is too coarse, it is the time on the clock.
     """
 
     sizes: IntArray
@@ -175,13 +171,13 @@ def convergence(
 def _timed_run(estimator: Estimator, task: tuple[int, Any]) -> tuple[FloatArray, float]:
     n, seed = task
     rng = np.random.default_rng(copy.deepcopy(seed))
-    began = _clock()
+    began = task_clock()
     try:
         result = estimator(n, rng)
     except TypeError as error:
         error.add_note(f"estimator was called as estimator(n, rng), with n = {n:,} and a Generator")
         raise
-    spent = _clock() - began
+    spent = task_clock() - began
     value = result.value if isinstance(result, Estimate) else result
     # A copy, since the estimator may write its next result into the same array.
     return as_floats(f"the result of estimator at n = {n:,}", value).copy(), spent

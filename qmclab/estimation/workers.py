@@ -5,6 +5,7 @@ order of their arrival. That is why an answer is the same to the bit however it 
 """
 
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -16,6 +17,10 @@ from qmclab._arguments import check_count
 from qmclab._interrupts import Result, Task, stoppable
 
 Workers: TypeAlias = int | Executor
+
+# The processor time of a task's thread. Windows counts that in ticks of 16 ms, which is longer than
+# many a task, so there we read the wall clock.
+task_clock = time.perf_counter if os.name == "nt" else time.thread_time
 
 _AHEAD_ON_A_CLUSTER = 256  # An executor does not say how many workers it has.
 

@@ -1,3 +1,4 @@
+import os
 import time
 
 import numpy as np
@@ -41,7 +42,7 @@ def test_workers_give_the_same_bits():
 def test_long_work_shows_a_bar_and_waiting_is_not_cpu_time(capsys):
     study = ql.convergence(lambda n, rng: time.sleep(0.25) or 1, [1, 2], exact=0, repetitions=5)
     assert "convergence study" in capsys.readouterr().err
-    assert study.seconds.max() < 0.125
+    assert (study.seconds.max() < 0.125) == (os.name != "nt")  # Windows has to use the wall clock.
 
 
 @pytest.mark.parametrize(

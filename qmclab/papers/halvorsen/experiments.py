@@ -6,7 +6,6 @@ are L1 norms.
 """
 
 import functools
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,7 +21,7 @@ from qmclab.conservation.finite_volume.grid import cell_centres
 from qmclab.conservation.uncertain.problem import UncertainProblem
 from qmclab.conservation.uncertain.propagation import propagate
 from qmclab.estimation.convergence_study import Convergence
-from qmclab.estimation.workers import Workers, run_in_order
+from qmclab.estimation.workers import Workers, run_in_order, task_clock
 from qmclab.models import burgers as models
 from qmclab.points.digital.sobol import Sobol
 from qmclab.points.pseudorandom import Random
@@ -204,8 +203,8 @@ def _run(
     experiment: Experiment, method: str, task: tuple[int, np.random.SeedSequence]
 ) -> list[float]:
     (n, seed), d, skip = task, experiment.problem.dim, int(method == PLAIN)
-    began = time.thread_time()
+    began = task_clock()
     sobol = partial(Sobol, scramble="shift" if method == SHIFTED else not skip)
     points = Random(d, rng=seed) if method == MONTE_CARLO else sobol(d, rng=seed)
     errors = experiment.errors(_average(experiment.moments, points, skip, skip + n))
-    return [*errors, time.thread_time() - began]
+    return [*errors, task_clock() - began]

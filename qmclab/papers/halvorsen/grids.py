@@ -5,7 +5,6 @@ Each curve is one run of plain Sobol' points, and holds sampling error and grid 
 the samples, which keeps the two errors in proportion.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +15,7 @@ from qmclab._types import FloatArray, IntArray
 from qmclab.conservation.finite_volume.grid import cell_centres
 from qmclab.conservation.uncertain.problem import UncertainProblem
 from qmclab.estimation.convergence_study import Convergence
-from qmclab.estimation.workers import Workers, progress_bar, run_in_order
+from qmclab.estimation.workers import Workers, progress_bar, run_in_order, task_clock
 from qmclab.models import burgers as models
 from qmclab.papers.claims import Claim, Run, error_ratio, rate_claim
 from qmclab.papers.halvorsen import experiments
@@ -126,5 +125,5 @@ def growing_run(
 
 
 def _timed_moments(problem: UncertainProblem, cells: int, u: FloatArray) -> tuple[Fields, float]:
-    began = time.thread_time()
-    return solved_moments(problem, cells, None, u), time.thread_time() - began
+    began = task_clock()
+    return solved_moments(problem, cells, None, u), task_clock() - began

@@ -5,7 +5,6 @@ sequence: that it be uniform in the limit, uniform already for few points, and f
 """
 
 import itertools
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import special
 from qmclab._seeds import generators
 from qmclab._types import FloatArray, Seed
 from qmclab.estimation.estimate import Estimate
+from qmclab.estimation.workers import task_clock
 from qmclab.papers.claims import Claim, Run
 from qmclab.points.digital.custom_nets import DigitalNet
 from qmclab.points.digital.sobol import MAX_DIMENSION, Sobol
@@ -194,9 +194,9 @@ def _speed_ratios(n: int, rounds: int = 9) -> FloatArray:
     sobol, twister = Sobol(8, scramble=False), np.random.Generator(np.random.MT19937(0))
     ratios = []
     for _ in range(rounds + 1):
-        began = time.thread_time()
+        began = task_clock()
         sobol.points(n)
-        between = time.thread_time()
+        between = task_clock()
         twister.random((n, 8))
-        ratios.append((time.thread_time() - between) / max(between - began, 1e-9))
+        ratios.append((task_clock() - between) / max(between - began, 1e-9))
     return np.array(ratios[1:])

@@ -6,7 +6,6 @@ the trial function as thoroughly as the fourth method's 70 steps do, and needs n
 with so few walkers would add a bias of its own.
 """
 
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -19,7 +18,7 @@ from qmclab._arguments import check_count, check_memory
 from qmclab._seeds import seeds
 from qmclab._types import FloatArray, Seed
 from qmclab.estimation.convergence_study import Convergence, convergence
-from qmclab.estimation.workers import Workers, progress_bar, run_in_order
+from qmclab.estimation.workers import Workers, progress_bar, run_in_order, task_clock
 from qmclab.models.hydrogen_atom import hydrogen
 from qmclab.papers.claims import Claim, Run, equal_time_claim, rate_claim, ratio_claim
 from qmclab.points.digital.niederreiter import Niederreiter
@@ -197,9 +196,9 @@ def _run_methods(chain: Chain, methods: int, task: tuple[tuple[int, int], Seed])
     """Return the energy and the CPU time of each run, ``(groups, methods, 2)``."""
     (n, groups), seed = task
     walker_seed, *others = seeds(seed, 1 + groups)
-    began = time.thread_time()
+    began = task_clock()
     clouds = accumulate(chain, n, groups, walker_seed)
-    spent = (time.thread_time() - began) / groups
+    spent = (task_clock() - began) / groups
     table = np.empty((groups, methods, 2))
     for row, cloud, other in zip(table, clouds, others, strict=True):
         second, third, fourth = seeds(other, 3)
@@ -214,6 +213,6 @@ def _run_methods(chain: Chain, methods: int, task: tuple[tuple[int, int], Seed])
 
 
 def _timed(chain: Chain, n: int, **options: Any) -> tuple[float, float]:
-    began = time.thread_time()
+    began = task_clock()
     energy = weigh(simulate(chain, n, **options))[0]
-    return energy, time.thread_time() - began
+    return energy, task_clock() - began
