@@ -47,6 +47,6 @@ def rows(tiny: bool) -> Iterator[Row]:
             partial(python, code + AT_ONCE, cold),
             partial(python, IMPORTS + AT_ONCE),
             check=partial(is_near, exact),
-            rounds=1 if tiny else 3 if cold else 7,
+            rounds=1 if tiny else 7,
             clock=time.perf_counter,
         )

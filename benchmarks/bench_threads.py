@@ -33,7 +33,7 @@ def rows(tiny: bool) -> Iterator[Row]:
         compare,
         check=np.testing.assert_array_equal,
         clock=time.perf_counter,
-        rounds=1 if tiny else 9,
+        rounds=1 if tiny else 15,
     )
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for work, run in {

@@ -157,7 +157,8 @@ def _fill_pooled(out: FloatArray, parts: FloatArray, counts: FloatArray) -> None
     for j in range(out.shape[1]):
         low, high, total, count = parts[0, 0, j], parts[0, 1, j], 0.0, 0.0
         for p in range(counts.size):
-            low, high = min(low, parts[p, 0, j]), max(high, parts[p, 1, j])
+            least, most = parts[p, 0, j], parts[p, 1, j]
+            low, high = least if least < low else low, most if most > high else high
             total, count = total + parts[p, 5, j], count + counts[p]
         mean, scale = total / count, 1 / (high - low) if high - low > _TINY else 0.0
         second = third = fourth = 0.0

@@ -17,6 +17,8 @@ _EXPONENT_OF_ONE = np.uint64(0x3FF << DIGITS)
 
 def random_bits(rng: np.random.Generator, shape: int | tuple[int, ...]) -> BitsArray:
     """Draw integers whose 64 bits are all fair coins."""
+    if isinstance(rng.bit_generator, np.random.PCG64):  # The same numbers, many times sooner.
+        return rng.bit_generator.random_raw(shape)
     return rng.integers(2**64, size=shape, dtype=np.uint64)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmclab._compile import bare_inlined, bare_kernel
-from qmclab._types import FloatArray, IntArray
-from qmclab.walks.ordering.radix_sort import HALF_WORD, LOW_HALF, deal_rows, radix_sort
+from qmclab._types import BitsArray, FloatArray, IntArray
+from qmclab.walks.ordering.radix_sort import LOW_HALF, deal_rows, radix_sort
 
 Cells = NDArray[np.uint32]
 
@@ -95,15 +95,27 @@ def _finish_sort(order: IntArray, values: FloatArray) -> None:
 
 def _sort_parts(keys: Cells, bits: int, edges: IntArray) -> tuple[IntArray, IntArray]:
     """Order the keys between each two ``edges``, and find where each crowd begins and ends."""
-    words, crowds = radix_sort(keys, bits, edges), _NO_CROWDS
-    some = words[::_CROWD] >> HALF_WORD
-    if np.count_nonzero(some[1:] == some[:-1]):
-        ends = np.append(True, np.append((words[1:] ^ words[:-1]) > LOW_HALF, True))
-        ends[edges] = True
-        runs = np.lib.stride_tricks.sliding_window_view(np.flatnonzero(ends), 2)
-        crowds = runs[runs[:, 1] - runs[:, 0] > _CROWD]
-    words &= LOW_HALF
-    return words.view(np.int64), crowds
+    words = radix_sort(keys, bits, edges)
+    order = words.view(np.int64)
+    if not _drop_keys(words):
+        return order, _NO_CROWDS
+    keys = keys.take(order)
+    ends = np.concatenate([[True], keys[1:] != keys[:-1], [True]])
+    ends[edges] = True
+    starts = np.flatnonzero(ends)
+    crowded = np.flatnonzero(starts[1:] - starts[:-1] > _CROWD)
+    return order, np.column_stack([starts[crowded], starts[crowded + 1]])
+
+
+@bare_kernel
+def _drop_keys(words: BitsArray) -> bool:
+    """Leave only the positions in the sorted ``words``, and say if any keys may form a crowd."""
+    found = False
+    for i in range(_CROWD, words.size, _CROWD):
+        found |= (words[i] ^ words[i - _CROWD]) <= LOW_HALF
+    for i in range(words.size):
+        words[i] &= LOW_HALF
+    return found
 
 
 def _keys(x: FloatArray, edges: IntArray, columns: IntArray, hilbert: bool) -> tuple[Cells, int]:
@@ -143,23 +155,21 @@ def _fill_boxes(
     """
     s, largest = varies.size, 0
     for part in range(edges.size - 1):
-        cloud = flat[edges[part] * s : edges[part + 1] * s]
+        first, size = edges[part] * s, (edges[part + 1] - edges[part]) * s
         low, high = lows[part * s :], highs[part * s :]
-        lanes = _LANES * s if _LANES * s < cloud.size else cloud.size
-        for i in range(lanes):
-            low[i] = high[i] = cloud[i]
-        for begin in range(lanes, cloud.size, lanes):
-            values = cloud[begin : begin + lanes]
-            for i in range(values.size):
+        lanes = _LANES * s if _LANES * s < size else size
+        for begin in range(0, size, lanes):
+            values = flat[first + begin :]
+            for i in range(lanes if lanes < size - begin else size - begin):
                 value, least, most = values[i], low[i], high[i]
-                low[i] = value if value < least else least
-                high[i] = value if value > most else most
+                low[i] = value if (begin == 0) | (value < least) else least
+                high[i] = value if (begin == 0) | (value > most) else most
         for i in range(lanes - s - 1, -1, -1):
             low[i] = low[i + s] if low[i + s] < low[i] else low[i]
             high[i] = high[i + s] if high[i + s] > high[i] else high[i]
         for j in range(s):
             varies[j] |= high[j] > low[j]
-        largest = cloud.size if cloud.size > largest else largest
+        largest = size if size > largest else largest
     return largest // s
 
 
