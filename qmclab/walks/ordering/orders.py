@@ -48,7 +48,8 @@ def argsort(x: ArrayLike, order: Order = "hilbert", *, rng: Seed = None) -> IntA
         - A function from the states to ``n`` sort keys.
 
         On a line the first four are a plain sort. The curves look at no more than the first 32
-        coordinates that vary.
+        coordinates that vary. Beyond a million particles, `simulate` may differ in how it orders
+        those that crowd into one cell of a curve's grid.
     rng : int, numpy.random.Generator or None
         The seed for ``"random"``.
 
