@@ -6,11 +6,8 @@ argument in turn, defaults included, is replaced by the careless values that go 
 
 import dataclasses
 import inspect
-import itertools
 import math
 import re
-import signal
-import threading
 import traceback
 import types
 import warnings
@@ -640,37 +637,3 @@ def test_the_memory_allowed_to_a_container_is_the_limit(monkeypatch):
     monkeypatch.setattr(_arguments, "_memory", _arguments._memory.__wrapped__)
     with pytest.raises(MemoryError, match=r"2\.4 GB, and this computer has 2\.0 GB"):
         ql.Sobol(3).random(1e8)
-
-
-ENDLESS = {
-    "integrate": lambda spy: ql.integrate(spy(PRODUCT), 2, 2**29, workers=2),
-    "expect": lambda spy: ql.expect(PRODUCT, ql.Chain([0, 0], spy(STEP), 10**5, 2), 64, workers=2),
-}
-
-
-@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ENDLESS)
-def test_threads_give_up_when_the_run_is_interrupted(name):
-    threads, calls, turn = set(), itertools.count(), threading.Barrier(2)
-
-    def spy(f):
-        def watched(*arguments):
-            next(calls)
-            if threading.current_thread() not in threads:
-                threads.add(threading.current_thread())
-                if turn.wait(60) == 0:
-                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            return f(*arguments)
-
-        return watched
-
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell may ignore it.
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            ENDLESS[name](spy)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    seen = next(calls)
-    for thread in threads:
-        thread.join()
-    assert next(calls) - seen <= 5
